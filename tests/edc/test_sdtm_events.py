@@ -157,6 +157,13 @@ def test_concentrations_become_samples_and_a_result_below_the_limit_has_no_value
     assert {(it.analyte, it.specimen, it.unit, it.lower_limit) for it in found} == {("X", "PLASMA", "ng/mL", 0.5)}
 
 
+def test_without_pclloq_the_limit_is_read_from_the_result_in_its_own_unit():
+    results = [("<0.5", "<500"), ("", "<500"), ("BLQ", "<500")]
+    rows = (("001", "X", f"2025-01-0{day}T08:00", "ug/mL", "ng/mL", *it) for day, it in enumerate(results, 1))
+    found = events_of(domain("PC", "USUBJID PCTESTCD PCDTC PCSTRESU PCORRESU PCSTRESC PCORRES", *rows))
+    assert [(it.lower_limit, it.unit) for it in found] == [(0.5, "ug/mL"), (500, "ng/mL"), (None, "ug/mL")]
+
+
 def test_another_domain_can_give_an_outcome_with_its_own_date():
     chosen = {"form": "QS", "event": "WEEK 24", "where": {"QSTESTCD": "TOTAL"}, "column": "QSSTRESN"}
     protocol = protocol_with(two_arms({"score": {"type": "number"}}), endpoints={"score": chosen})

@@ -150,9 +150,12 @@ class TableReader:
         return any(it.known_by.name in self._columns for it in self._layout.series)
 
     @property
+    def _lists_something(self) -> bool:
+        return self.has_series or any(it.known_by in self._columns for it in self._layout.listings)
+
+    @property
     def _is_listing(self) -> bool:
-        is_listed = self.has_series or any(it.known_by in self._columns for it in self._layout.listings)
-        return is_listed and not self._layout.enrols(self._columns)
+        return self._lists_something and not self._layout.enrols(self._columns)
 
     @property
     def _lacks_listing(self) -> bool:
@@ -218,7 +221,8 @@ class TableReader:
         has_dates = any(field.name in present for field in layout.dates)
         has_start = any(it and it.name in present for it in (layout.enrolled_at, layout.started))
         if layout.enrols(present) and has_dates and not has_start:
-            raise no_enrolment_date(layout)
+            enrolling = next(self._spellings[it.name] for it in layout.enrolling if it.name in present)
+            raise no_enrolment_date(layout, enrolling if self._lists_something else None)
 
 
 class _Observer:
@@ -280,5 +284,7 @@ def _lists_adverse_events(columns: list[str]) -> bool:
     return any(_OF_ADVERSE_EVENTS.search(name) or _TERM.fullmatch(name) for name in columns)
 
 
-def no_enrolment_date(layout: Layout) -> InvalidInput:
-    return InvalidInput(f"the file has dates, but no column {layout.enrolled_at.name} to count from; add it")
+def no_enrolment_date(layout: Layout, enrolling: str | None = None) -> InvalidInput:
+    """`enrolling` is the column that makes a listing pass for a table of participants."""
+    other = f", or rename the column {quoted(enrolling)} if the file is not meant to enrol anyone" if enrolling else ""
+    return InvalidInput(f"the file has dates, but no column {layout.enrolled_at.name} to count from; add it{other}")

@@ -18,8 +18,8 @@ from trialwatch.protocol.problems import InvalidInput, problems_in, quoted
 from trialwatch.protocol.sources import Source
 
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # when everyone in a table without dates is enrolled
-BELOW_LIMIT = "below the limit"
 _BELOW_LIMIT = re.compile(r"[<≤].+|(bl?l?o?q|bql|blo?d|below .+)", re.IGNORECASE)
+_STATED_LIMIT = re.compile(r"(?:<=?|≤|below) *([.,]?\d[\d.,]*(?:e[-+]?\d+)?)", re.IGNORECASE)
 # Spreadsheets and databases write a date as 00:00:00. A midnight that someone typed has no seconds.
 _TYPED_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d[ T]00(:00)?")
 _GRADE = re.compile(r"(?:(?:(?:grade|gr?\.?) ?)?([1-5]|(?:i{1,3}|i?v)\b)[ :=(\u2013-]*)?([a-z -]*)\)?")
@@ -106,8 +106,27 @@ def censoring_parser(number: Callable[[str], float]) -> Callable[[str], bool]:
     return read
 
 
-def measurement_parser(number: Callable[[str], float]) -> Callable[[str], float | str]:
-    return lambda cell: BELOW_LIMIT if _BELOW_LIMIT.fullmatch(cell) else number(cell)
+class BelowLimit(NamedTuple):
+    limit: float | None = None  # `<2.00` says what it is, and `BLQ` does not
+
+
+def numeral_of(measurement: str) -> str:
+    """The value or, if it is below the limit, the limit. Empty if that is not stated."""
+    if stated := _STATED_LIMIT.fullmatch(measurement):
+        return stated[1]
+    return "" if _BELOW_LIMIT.fullmatch(measurement) else measurement
+
+
+def measurement_parser(number: Callable[[str], float]) -> Callable[[str], float | BelowLimit]:
+    def read(cell: str) -> float | BelowLimit:
+        if not _BELOW_LIMIT.fullmatch(cell):
+            return number(cell)
+        with suppress(ValueError):
+            if (limit := number(numeral_of(cell))) > 0:
+                return BelowLimit(limit)
+        return BelowLimit()
+
+    return read
 
 
 def _text_parser(kind: Any) -> Callable[[object], str]:

@@ -117,7 +117,18 @@ class Layout(Readers):
 
     def enrols(self, columns: Container[str | None]) -> bool:
         """Whether a table with these columns is one of participants."""
-        return any(field.name in columns for field in self.enrolling)
+        amounts = self.amounts_given(columns)
+        return any(field.name in columns and field.name not in amounts for field in self.enrolling)
+
+    def amounts_given(self, columns: Container[str | None]) -> set[str]:
+        """In a table of doses with no date of enrolment, `Dose` is the amount given, and not the level assigned."""
+        if self.enrolled_at.name in columns:
+            return set()
+        return {
+            amount.name
+            for it in self.series
+            if (amount := it.fields.get("amount")) and it.fields["occurred_at"].name in columns
+        }
 
     def needless(self, present: set[str]) -> set[str]:
         """Those of a table's columns that have a usual name, but that no time to event in it would be read from."""

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from trialwatch.edc.columns import code_of
-from trialwatch.edc.mapping.cells import BELOW_LIMIT, Moment, PartlyKnown
+from trialwatch.edc.mapping.cells import BelowLimit, Moment, PartlyKnown
 from trialwatch.edc.mapping.criteria import criteria_of
 from trialwatch.edc.mapping.facts import digest, key_of
 from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Field, Lacking
@@ -83,7 +83,9 @@ def sample_in(listing: Listing, row: Row, rows: list[Row], enrolled: Callable[[R
         values["occurred_at"] = Moment(enrolled(row).at + timedelta(hours=hours))
     values.setdefault("analyte", listing.fields["value"].name)
     values["occurred_at"], values["date_as_reported"] = values["occurred_at"]
-    return values | ({"value": None, "below_limit": True} if values["value"] == BELOW_LIMIT else {})
+    if isinstance(below := values["value"], BelowLimit):  # a diluted sample's own limit is above the assay's
+        values |= {"value": None, "below_limit": True, "lower_limit": below.limit or values.get("lower_limit")}
+    return values
 
 
 class AdverseEventRow:

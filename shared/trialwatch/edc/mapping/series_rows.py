@@ -89,5 +89,6 @@ def _content(series: Series, row: Row) -> list[str]:
 
 
 def _rest_of(row: Row, layout: Layout) -> Row | None:
-    cells = {name: cell for name, cell in row.cells.items() if name in layout.outside_series}
+    amounts = layout.amounts_given(row.cells)
+    cells = {name: cell for name, cell in row.cells.items() if name in layout.outside_series and name not in amounts}
     return Row(row.place, cells, row.line) if cells.keys() - layout.beside_series else None

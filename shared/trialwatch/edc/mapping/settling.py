@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from trialwatch.edc.columns import ambiguous_numbers, code_of, levels_by_amount
-from trialwatch.edc.mapping.cells import dates_of
+from trialwatch.edc.mapping.cells import dates_of, numeral_of
 from trialwatch.edc.mapping.doubts import doubts_about
 from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.layout import Layout
@@ -62,7 +62,7 @@ def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> l
     dates, numbers = ([it for it in fields if it.name in present] for fields in (layout.dates, layout.numbers))
     _settle_dates(rows, dates, layout)
     problems = list(extract.problems)
-    problems += (it for field in numbers for it in _settle_numbers(rows, field, layout.source, delimiter))
+    problems += (it for field in numbers for it in _settle_numbers(rows, field, layout, delimiter))
     problems += _settle_results(rows, present, layout, extract.delimiter)
     _settle_sites(extract, layout)
     for field in layout.bare_doses if not layout.source.dose_numbers else ():
@@ -159,11 +159,16 @@ def _has_sites_as_written(layout: Layout) -> bool:
     return not (layout.source.site and layout.source.site.codes)
 
 
-def _settle_numbers(rows: list[Row], field: Field, source: Source, delimiter: str) -> Iterator[Problem]:
-    cells = _distinct(rows, field)
-    numbers = Numbers(cells, source.decimal, delimiter)
-    unclear = {cell for cell in cells if (source.decimal and not cell.isdigit()) or could_be_thousands(cell)}
-    return _doubtful(rows, field, _respell(rows, field, unclear, lambda cell: without_marks(numbers.read(cell))))
+def _settle_numbers(rows: list[Row], field: Field, layout: Layout, delimiter: str) -> Iterator[Problem]:
+    decimal, has_limits = layout.source.decimal, layout.samples and field is layout.samples.fields["value"]
+    numerals = {cell: it for cell in _distinct(rows, field) if (it := numeral_of(cell) if has_limits else cell)}
+    numbers = Numbers(set(numerals.values()), decimal, delimiter)
+    unclear = {cell for cell, it in numerals.items() if (decimal and not it.isdigit()) or could_be_thousands(it)}
+
+    def spelt(cell: str) -> str:
+        return cell.removesuffix(numerals[cell]) + without_marks(numbers.read(numerals[cell]))
+
+    return _doubtful(rows, field, _respell(rows, field, unclear, spelt))
 
 
 def _doubtful(rows: list[Row], field: Field, failures: dict[str, str]) -> Iterator[Problem]:

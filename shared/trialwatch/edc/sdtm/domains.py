@@ -163,7 +163,10 @@ def _concentrations(rows: list[Row]) -> Iterator[str]:
     for cells in (row.cells for row in rows):
         below = any(_BELOW_LIMIT.match(cells.get(name, "").lower()) for name in ("PCSTRESC", "PCORRES"))
         standard = _first(cells, "PCSTRESN", "PCSTRESC")
-        cells["CONCENTRATION"] = "BLQ" if below else standard or cells.get("PCORRES", "")
+        # PCLLOQ is exact. Failing that, the text in the result's unit may give the limit, as `<0.5` does.
+        text = "" if cells.get("PCLLOQ") else cells.get("PCSTRESC" if standard else "PCORRES", "")
+        bound = text if text.startswith("<") and text != "<" else "BLQ"
+        cells["CONCENTRATION"] = bound if below else standard or cells.get("PCORRES", "")
         cells["CONCENTRATION_UNIT"] = cells.get("PCSTRESU" if standard else "PCORRESU", "")
         cells["HAS_RESULT"] = "Y" if cells["CONCENTRATION"] else "N"
         cells["NOMINAL_HOURS"] = _hours(cells["PCELTM"]) if cells.get("PCELTM") else cells.get("PCTPTNUM", "")
