@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
 from math import isclose
 from typing import Literal
 
@@ -11,12 +11,14 @@ from trialwatch.analysis.data import Subject
 from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics import units
 from trialwatch.analysis.pharmacokinetics.dose_doubts import Doubt
+from trialwatch.analysis.pharmacokinetics.parts import Part
 from trialwatch.protocol import events
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing
 from trialwatch.protocol.calendar import DAY, Dated, bare_date, date_of, has_time
 from trialwatch.protocol.placebo import PLACEBO, group_of
 
 _ROUNDING = 0.1  # of an amount worked out from weight or surface area
+_RESUMED_WITHIN = 2 * DAY
 
 Group = str | int
 Timing = Literal["time", "date", "midnight"]  # an unmarked midnight may be either of the others
@@ -34,16 +36,19 @@ class Administration:
     until: datetime | None = None  # the end of a course
     missed: bool = False
     stops: bool = False  # nothing is given from here until the next is recorded
+    parts: tuple[Part, ...] = ()  # none if it is given whole, over the planned time
 
 
 def administrations(subject: Subject, dosing: Dosing, tally: Counter[Doubt]) -> list[Administration]:
     """In order of time. Whatever is left out, merged or in doubt is counted in `tally`."""
     treatments = sorted(_treatments(subject, dosing), key=lambda it: it.at)
-    rows = _each_once(list(_rows(subject, dosing, treatments, tally)), subject, dosing, tally)
+    rows = _each_once(list(_rows(subject, dosing, treatments, tally)), subject, dosing, treatments, tally)
+    rows = _joined([_with_duration(it, subject, dosing, tally) for it in rows], subject, dosing, treatments, tally)
     if (first := next((it for it in rows if it.amount), None)) and not _is_near(
         first.amount, planned_amount(_level_on(first.day, subject, treatments), subject, dosing) or first.amount
     ):
         tally[Doubt.NOT_AS_PLANNED] += 1
+    tally[Doubt.OTHER_LEVEL] += sum(it.group != _level_on(it.day, subject, treatments) for it in rows)
     found, has_rows = [*rows], not all(it.missed for it in rows)
     for treatment in sorted(treatments, key=lambda it: it.timed)[::-1]:  # so that a time prevails over a date
         # A treatment that is mapped with no date of its own is given that of the enrolment.
@@ -73,6 +78,16 @@ def planned_amount(group: Group, subject: Subject, dosing: Dosing) -> float | No
 
 def is_as_planned(amount: float | None, group: Group, subject: Subject, dosing: Dosing) -> bool:
     return (planned := planned_amount(group, subject, dosing)) is None or _is_near(amount, planned)
+
+
+def end_of_course(record: Administration, dosing: Dosing, zone: tzinfo) -> datetime | None:
+    """None if there is no room for a second dose, as when the end is only that of an infusion."""
+    if record.until is None:
+        return None
+    every, until = dosing.every or DAY, record.until.astimezone(zone)
+    is_a_date = until.time() == time.min and (record.until > record.at or not record.timed)
+    end = until + DAY if is_a_date else until - (dosing.over or timedelta()) + min(every, DAY) / 2
+    return end if end > record.at.astimezone(zone) + every else None
 
 
 def _treatments(subject: Subject, dosing: Dosing) -> Iterator[Administration]:
@@ -115,14 +130,17 @@ def _rows(
             tally[Doubt.OTHER_UNIT] += 1
         if missed := fact.amount == 0 and not is_placebo and bool(planned or stated):
             amount = 0.0
-        elif isinstance(group, int) and not is_as_planned(amount, group, subject, dosing):
-            levels = (it for it in protocol.order.levels if _is_near(amount, planned_amount(it, subject, dosing)))
-            group = next(levels, group)
+        else:
+            group = _level_of(amount, group, subject, dosing)
         yield Administration(*_when(fact, subject, dosing), group, amount, True, fact.ended_at, missed)
 
 
 def _each_once(
-    rows: list[Administration], subject: Subject, dosing: Dosing, tally: Counter[Doubt]
+    rows: list[Administration],
+    subject: Subject,
+    dosing: Dosing,
+    treatments: Sequence[Administration],
+    tally: Counter[Doubt],
 ) -> list[Administration]:
     """Rows of one moment are parts of a dose or copies of it, unless they have only a date and the day has room."""
     timed = Counter(day for day, _ in {(it.day, it.at) for it in rows if it.timed})
@@ -140,15 +158,79 @@ def _each_once(
             continue
         own = [it for it in own if not it.missed] or own[:1]
         row, total = max(own, key=lambda it: it.until or it.at), sum(it.amount or 0 for it in own)
-        level = _level_on(row.day, subject, ())
+        level = _level_on(row.day, subject, treatments)
         is_whole = _is_near(total, planned_amount(level, subject, dosing))
         if len(own) > 1 and total and (is_whole or len({it.amount for it in own}) > 1):
             tally[Doubt.ADDED_UP] += len(own) - 1
-            row = replace(row, amount=total, group=level if is_whole else row.group)
+            row = replace(row, amount=total, group=_level_of(total, level, subject, dosing))
         else:
             tally[Doubt.REPEATED] += len(own) - 1
         found.append(row)
     return found
+
+
+def _with_duration(row: Administration, subject: Subject, dosing: Dosing, tally: Counter[Doubt]) -> Administration:
+    """An infusion lasts until its own end, if that is a time and is not the end of a course."""
+    if not (dosing.over and row.until and row.timed and row.until > row.at) or row.missed:
+        return row
+    zone, over = subject.record.protocol.zone, row.until - row.at
+    if row.until.astimezone(zone).time() == time.min:  # only a date, unless the infusion was due to end about then
+        if not dosing.over / 2 <= over <= min(2 * dosing.over, dosing.over + DAY / 4):
+            return row
+    elif end_of_course(row, dosing, zone):
+        return row
+    if over > dosing.over + DAY:
+        tally[Doubt.ENDS_LATE] += 1
+        return row
+    tally[Doubt.OWN_DURATION] += over != dosing.over
+    return replace(row, until=None, parts=(Part(timedelta(), row.amount, over),))
+
+
+def _joined(
+    rows: list[Administration],
+    subject: Subject,
+    dosing: Dosing,
+    treatments: Sequence[Administration],
+    tally: Counter[Doubt],
+) -> list[Administration]:
+    """A row that comes far too soon to be the next dose is the rest of the last, if the amounts allow it."""
+    every, over, zone = dosing.every, dosing.over or timedelta(), subject.record.protocol.zone
+    soon = min(every / 4, _RESUMED_WITHIN + over) if every else DAY / 2 + over if over else DAY / 24
+    found: list[Administration] = []
+    for row in sorted(rows, key=lambda it: it.at):
+        place = next((it for it in reversed(range(len(found))) if not found[it].missed), None)
+        first = row if place is None else found[place]
+        gap = row.at - first.at
+        if place is None or gap > soon or row.missed or any(end_of_course(it, dosing, zone) for it in (first, row)):
+            found.append(row)
+            continue
+        level = _level_on(first.day, subject, treatments)
+        planned = planned_amount(level, subject, dosing)
+        total = None if first.amount is None or row.amount is None else first.amount + row.amount
+        fits = total is not None and planned is not None and (total <= planned or _is_near(total, planned))
+        if not (fits or (every and over and gap <= DAY / 2)):
+            tally[Doubt.TOO_SOON] += bool(every)
+            found.append(row)
+            continue
+        tally[Doubt.IN_PARTS if fits or not (planned and total) else Doubt.PARTS_EXCEED] += 1
+        begun, rest = (it.parts or (Part(timedelta(), it.amount, over),) for it in (first, row))
+        # Whatever was planned, one part has stopped by the time that the next begins.
+        begun = (*begun[:-1], _stopped_by(begun[-1], gap))
+        group = _level_of(total, level, subject, dosing) if fits else level
+        found[place] = replace(first, amount=total, group=group, parts=(*begun, replace(rest[0], after=gap)))
+    return found
+
+
+def _stopped_by(part: Part, moment: timedelta) -> Part:
+    return replace(part, over=min(part.over, moment - part.after)) if moment > part.after else part
+
+
+def _level_of(amount: float | None, group: Group, subject: Subject, dosing: Dosing) -> Group:
+    """The level whose amount this is, or else the one assigned."""
+    if not isinstance(group, int) or is_as_planned(amount, group, subject, dosing):
+        return group
+    levels = subject.record.protocol.order.levels
+    return next((it for it in levels if _is_near(amount, planned_amount(it, subject, dosing))), group)
 
 
 def _is_same(known: Administration, treatment: Administration, dosing: Dosing, timed: bool) -> bool:

@@ -7,6 +7,21 @@ class Doubt(StrEnum):
     MISSED = "A dose with an amount of 0 is taken as missed."
     MERGED = "A dose that is recorded twice, as by its date and by its time, counts once."
     NOT_GIVEN = "No dose is taken to have been given in a gap between recorded doses, as all are recorded."
+    OTHER_LEVEL = "A dose whose amount is that of another level is summarised under that level."
+    OWN_DURATION = "An infusion lasts until its recorded end, rather than for `dosing.over`."
+    IN_PARTS = (
+        "A dose that was given in parts, as when an infusion is restarted, counts as one, from its first start. An "
+        "infused part with no `ended_at` is taken to last for `dosing.over`, or until the next part."
+    )
+    PARTS_EXCEED = (
+        "An infusion that was restarted counts as one dose, but its parts add up to more than was planned. Check that "
+        "each row has only the amount that it gave."
+    )
+    TOO_SOON = (
+        "A dose comes long before it is due, and is not known to be the rest of the last, so it begins a new cycle. "
+        "Check its time and amount, and `dosing.every`."
+    )
+    ENDS_LATE = "An infusion's recorded end is over a day late, so `dosing.over` is used instead; check it."
     COURSE = "The doses of a course are assumed at `dosing.every`, from its start to its end."
     ADDED_UP = "Amounts that are recorded at one time are added up, as parts of one dose."
     REPEATED = "Equal amounts that are recorded at one time count as one dose. If they are parts, record their sum."
@@ -35,4 +50,4 @@ class Doubt(StrEnum):
 
     @property
     def is_routine(self) -> bool:
-        return self in (Doubt.MISSED, Doubt.MERGED, Doubt.NOT_GIVEN)
+        return self in (Doubt.MISSED, Doubt.MERGED, Doubt.NOT_GIVEN, Doubt.OTHER_LEVEL, Doubt.OWN_DURATION)

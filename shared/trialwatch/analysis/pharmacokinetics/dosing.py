@@ -3,15 +3,21 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import islice, pairwise, zip_longest
 
 from trialwatch.analysis.data import Subject
-from trialwatch.analysis.pharmacokinetics.administrations import Administration, administrations, at_enrolment
+from trialwatch.analysis.pharmacokinetics.administrations import (
+    Administration,
+    administrations,
+    at_enrolment,
+    end_of_course,
+)
 from trialwatch.analysis.pharmacokinetics.administrations import Group as Group
 from trialwatch.analysis.pharmacokinetics.administrations import Timing as Timing
 from trialwatch.analysis.pharmacokinetics.assays import Measurement
 from trialwatch.analysis.pharmacokinetics.dose_doubts import Doubt
+from trialwatch.analysis.pharmacokinetics.parts import Part
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing
 from trialwatch.protocol.calendar import DAY
 from trialwatch.protocol.events import Withdrawal
@@ -28,6 +34,10 @@ class Dose:
     assumed: bool = False  # no event records it
     timing: Timing = "time"  # what its event says
     amount: float | None = None  # in `dosing.unit`; None if it is not known
+    parts: tuple[Part, ...] = ()  # none if it is given whole, over the planned time
+
+    def given(self, dosing: Dosing) -> tuple[Part, ...]:
+        return self.parts or (Part(timedelta(), self.amount, dosing.over or timedelta()),)
 
 
 def recorded_doses(subject: Subject) -> list[Dose]:
@@ -52,7 +62,7 @@ def doses_of(
             tally[Doubt.STOPPED] += bool(latest and is_last and schedule.goes_past(record.at))
             latest = course = course_end = None
             continue
-        if end := schedule.end_of_course(record):
+        if end := end_of_course(record, dosing, subject.record.protocol.zone):
             course, course_end = record, end
             tally[Doubt.NO_INTERVAL] += not (dosing.every or record.missed)
         if record.missed:
@@ -61,7 +71,7 @@ def doses_of(
             tally[Doubt.MERGED] += 1
         else:
             latest = record
-            doses.append(Dose(record.at, record.group, not recorded, record.timing, record.amount))
+            doses.append(Dose(record.at, record.group, not recorded, record.timing, record.amount, record.parts))
         if not dosing.every:
             continue
         room = max((dosing.max_doses or _MOST_DOSES) - len(doses), 0)
@@ -92,15 +102,6 @@ class _Schedule:
         """Whether doses would otherwise be assumed after this."""
         is_assumed = self._dosing.every and not self._dosing.all_recorded
         return bool(is_assumed and self._last_sample and at < min(self._last_sample, self._left))
-
-    def end_of_course(self, record: Administration) -> datetime | None:
-        """None if there is no room for a second dose, as when the end is only that of an infusion."""
-        if record.until is None:
-            return None
-        every, until = self._dosing.every or DAY, record.until.astimezone(self._zone)
-        is_a_date = until.time() == time.min and (record.until > record.at or not record.timed)
-        end = until + DAY if is_a_date else until - (self._dosing.over or timedelta()) + min(every, DAY) / 2
-        return end if end > record.at.astimezone(self._zone) + every else None
 
     def falls_on(self, due: datetime, record: Administration) -> bool:
         """Whether the record is of the dose that is due, or of an earlier one."""

@@ -16,6 +16,7 @@ from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettin
 from trialwatch.stats import noncompartmental as nca
 from trialwatch.stats.noncompartmental import Point, TerminalPhase
 
+OTHER_AMOUNT = "The amount given is not that of the dose or arm under which the participant is summarised."
 _MUCH_EXTRAPOLATED = 0.2
 
 Note = Callable[[str], None]
@@ -87,13 +88,16 @@ def _exposure(
     if amount is None and settings.dosing.amounts:
         note("The amount of the dose is not known, so there is no clearance or volume.")
     elif not is_as_planned(amount, dose.group, subject, settings.dosing):
-        note("The amount given is not that of the dose or arm under which the participant is summarised.")
+        note(OTHER_AMOUNT)
+    ended = dose.given(settings.dosing)[-1].end / HOUR
     scaled = amount * litres if amount and litres else None
-    return Exposure(subject, dose.group, profile, _parameters(settings, profile, scaled, note))
+    return Exposure(subject, dose.group, profile, _parameters(settings, profile, scaled, ended, note))
 
 
-def _parameters(settings: PharmacokineticsSettings, profile: Profile, amount: float | None, note: Note) -> Parameters:
-    """`amount` is in the unit of concentration times litres."""
+def _parameters(
+    settings: PharmacokineticsSettings, profile: Profile, amount: float | None, ended: float, note: Note
+) -> Parameters:
+    """`amount` is in the unit of concentration times litres, and the dose `ended` so many hours after it began."""
     every, log_down = settings.dosing.every, settings.auc == "linear_up_log_down"
     sampled = [Point(hours, it.value or 0.0) for hours, it in profile.after.items()]
     quantified = [point for point in sampled if point.level]
@@ -113,7 +117,7 @@ def _parameters(settings: PharmacokineticsSettings, profile: Profile, amount: fl
     if any(not point.level and quantified[0].time < point.time < last.time for point in sampled):
         note("A sample below the limit lies between two that are quantified, and is left out of the areas.")
     curve = [start, *(point for point in sampled if point.level or point.time < quantified[0].time)]
-    phase, auc_last = _terminal_phase(settings, quantified, peak, note), nca.area(curve, log_down=log_down)
+    phase, auc_last = _terminal_phase(settings, quantified, peak, ended, note), nca.area(curve, log_down=log_down)
     infinity = auc_last + phase.area_after(last) if phase and settings.cycle == 1 else None
     if infinity and 1 - auc_last / infinity > _MUCH_EXTRAPOLATED:
         note(f"Over {_MUCH_EXTRAPOLATED:.0%} of the AUC to infinity is extrapolated.")
@@ -154,10 +158,9 @@ def _level_at_dose(settings: PharmacokineticsSettings, profile: Profile, sampled
 
 
 def _terminal_phase(
-    settings: PharmacokineticsSettings, quantified: list[Point], peak: Point, note: Note
+    settings: PharmacokineticsSettings, quantified: list[Point], peak: Point, ended: float, note: Note
 ) -> TerminalPhase | None:
     dosing = settings.dosing
-    ended = dosing.over / HOUR if dosing.over else 0
     tail = [
         it for it in quantified if it.time >= ended and (it.time > peak.time or (it, dosing.route) == (peak, "bolus"))
     ]

@@ -110,8 +110,8 @@ def covariates_of(settings: PopulationPkSettings, subject: Subject) -> dict[str,
     return found
 
 
-def dose_of(hours: float, amount: float, dosing: Dosing) -> model.Dose:
-    return model.Dose(hours, amount, dosing.over / HOUR if dosing.over else 0.0, dosing.route == "extravascular")
+def dose_of(hours: float, amount: float, duration: float, dosing: Dosing) -> model.Dose:
+    return model.Dose(hours, amount, duration, dosing.route == "extravascular")
 
 
 def _rows(basis: PharmacokineticsSettings, subject: Subject, samples: list[Measurement], notes: Notes) -> list[Record]:
@@ -172,5 +172,6 @@ def _doubts(basis: PharmacokineticsSettings, doses: list[Dose], cycles: Cycles, 
 def _event(row: Record, dosing: Dosing, scale: float, lowest: float) -> model.Dose | model.Sample:
     hours = row["TIME"] or 0.0
     if row["EVID"]:
-        return dose_of(hours, (row["AMT"] or 0.0) * scale, dosing)
+        amount, rate = row["AMT"] or 0.0, row["RATE"]
+        return dose_of(hours, amount * scale, round(amount / rate, 12) if rate else 0.0, dosing)
     return model.Sample(hours, (row["LLOQ"] or lowest) if row["DV"] is None else row["DV"], row["DV"] is None)

@@ -87,17 +87,24 @@ def records_of(subject: Subject, dosing: Dosing, doses: Sequence[Dose], cycles: 
         dose = doses[max(cycle - 1, 0)]
         shared: Record = {"GRP": groups.index(dose.group) + 1 if dose.group in groups else _MISSING}
         shared |= {"OCC": max(cycle, 1), "BLQ": 0, "ASSUMED": 0}
-        amount = dose.amount
-        if cycle and amount and (any(cycles[cycle:]) or not dose.assumed or cycle == 1):
-            rate = amount / (dosing.over / HOUR) if dosing.over else None
-            given: Record = {"TIME": (dose.at - start) / HOUR, "AMT": amount, "RATE": rate, "EVID": 1, "MDV": 1}
-            records.append(shared | given | {"CMT": 1, "ASSUMED": dose.assumed})
+        own: list[Record] = []
         for sample in drawn:
             at = min(sample.at, doses[cycle].at) if cycle < len(doses) else sample.at
             below = sample.value is None
             seen: Record = {"TIME": max((at - start) / HOUR, 0), "EVID": 0, "MDV": below, "DV": sample.value}
             seen |= {"CMT": 2 if dosing.route == "extravascular" else 1, "BLQ": below, "LLOQ": sample.limit}
-            records.append(shared | seen)
+            own.append(shared | seen)
+        is_kept = cycle and (any(cycles[cycle:]) or not dose.assumed or cycle == 1)
+        for part in dose.given(dosing) if is_kept else ():
+            if part.amount:
+                hours, rate = (
+                    (dose.at + part.after - start) / HOUR,
+                    part.amount / (part.over / HOUR) if part.over else None,
+                )
+                given: Record = {"TIME": hours, "AMT": part.amount, "RATE": rate, "EVID": 1, "MDV": 1}
+                place = sum((it["TIME"] or 0) <= hours for it in own) if part.after else 0
+                own.insert(place, shared | given | {"CMT": 1, "ASSUMED": dose.assumed})
+        records += own
     return records
 
 

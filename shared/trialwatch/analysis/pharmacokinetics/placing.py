@@ -15,6 +15,7 @@ _AT_MIDNIGHT = "A sample has no time of day, and is taken to be at midnight."
 UNPLANNED = "A sample with no planned time after the dose is left out."
 _AS_PLANNED = "A sample has no time of day, and is taken to be at its planned time."
 _AHEAD = "A pre-dose sample is put ahead of its dose, whose time of day is not recorded."
+_LEEWAY = 0.25  # of a planned time
 
 Cycles = list[list[Measurement]]  # the samples before the first dose, then those after each, in order of time
 
@@ -58,9 +59,23 @@ def planned_after(dose: Dose, sample: Measurement, every: timedelta | None) -> f
 def is_off_plan(sample: Measurement, doses: Sequence[Dose], cycle: int, every: timedelta | None) -> bool:
     if not cycle:
         return (sample.nominal_hours or 0) > 0
+    if waited_for_next_dose(sample, doses, cycle, every):
+        return False
     actual = (sample.at - doses[cycle - 1].at) / HOUR
     planned = planned_after(doses[cycle - 1], sample, every)
-    return planned is not None and abs(actual - planned) > max(1, planned / 4)
+    return planned is not None and abs(actual - planned) > max(1, planned * _LEEWAY)
+
+
+def is_next_delayed(doses: Sequence[Dose], cycle: int, every: timedelta | None) -> bool:
+    return bool(every and cycle < len(doses) and doses[cycle].at - doses[cycle - 1].at > every * (1 + _LEEWAY))
+
+
+def waited_for_next_dose(sample: Measurement, doses: Sequence[Dose], cycle: int, every: timedelta | None) -> bool:
+    """Whether it is a pre-dose sample that was put off with its dose."""
+    if not (is_next_delayed(doses, cycle, every) and leads_next_dose(sample, doses, cycle, every)):
+        return False
+    ahead = (doses[cycle].at - sample.at) / HOUR + min(sample.nominal_hours or 0, 0)
+    return abs(ahead) <= max(1, _interval(doses, cycle, every) / HOUR / 10)
 
 
 def any_off_plan(cycles: Cycles, doses: Sequence[Dose], every: timedelta | None) -> bool:

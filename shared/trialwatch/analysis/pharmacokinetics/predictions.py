@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from trialwatch.analysis.data import Subject
+from trialwatch.analysis.pharmacokinetics.administrations import is_as_planned
 from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, doses_of
+from trialwatch.analysis.pharmacokinetics.exposures import OTHER_AMOUNT
 from trialwatch.analysis.pharmacokinetics.model_data import covariates_of, dose_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.trial_model import TrialModel
@@ -40,6 +42,7 @@ def predictions_of(
     assert span is not None
     rows = {it.id: row for row, it in enumerate(model.fitted.data.participants)}
     found: list[tuple[Subject, Group, Evidence, Participant, dict[str, float]]] = []
+    starts: list[float] = []
     for subject in subjects:
         who = subject.record.participant
         doses = doses_of(subject, basis.dosing, model.given.samples.get(who, []))[:cycle]
@@ -62,16 +65,26 @@ def predictions_of(
             notes.add(f"Exposure is predicted {_EVIDENCE[evidence]}.", who)
         if any(amounts) and any(dose.assumed for dose in doses):
             notes.add("Exposure is predicted for a dose that no event records.", who)
+        if not is_as_planned(doses[-1].amount, doses[-1].group, subject, basis.dosing):
+            notes.add(OTHER_AMOUNT, who)
         given = (
-            dose_of((dose.at - doses[0].at) / HOUR, amount * model.given.scale, basis.dosing)
-            for dose, amount in zip(doses, amounts, strict=True)
+            dose_of(
+                (dose.at + it.after - doses[0].at) / HOUR,
+                (it.amount or 0) * model.given.scale,
+                it.over / HOUR,
+                basis.dosing,
+            )
+            for dose in doses
+            for it in dose.given(basis.dosing)
         )
+        starts.append((doses[-1].at - doses[0].at) / HOUR)
         found.append((subject, doses[-1].group, evidence, Participant(who, tuple(given)), parameters))
     if not found:
         return []
     dosed, own = Population(tuple(it[3] for it in found)), {key: [it[4][key] for it in found] for key in fit.parameters}
     exposures = zip(
-        *(it.tolist() for it in predicted_exposure(fit.specification.model, dosed, own, span / HOUR)), strict=True
+        *(it.tolist() for it in predicted_exposure(fit.specification.model, dosed, own, span / HOUR, starts)),
+        strict=True,
     )
     return [
         Prediction(*it[:3], dict(zip(Predicted._fields, exposure, strict=True)))

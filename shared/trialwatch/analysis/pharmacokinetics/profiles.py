@@ -12,6 +12,7 @@ from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
 
 _NEAR = 0.1  # of the dosing interval: how close to a dose a sample must be to stand for its trough
+_DELAYED = "The next dose was delayed, so only a sample at the end of the planned interval counts as Ctrough."
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,9 @@ def profile_of(
     cycles, dose = placing.cycles_of(samples, doses, every, who, notes), doses[cycle - 1]
     before = _predose(cycles[cycle - 1], doses, cycle - 1, every) if cycle > 1 else next(reversed(cycles[0]), None)
     trough = _predose(cycles[cycle], doses, cycle, every) or _at_end_of_interval(cycles[cycle], dose, every)
+    if placing.is_next_delayed(doses, cycle, every):
+        trough = _at_end_of_interval(cycles[cycle], dose, every)
+        notes.add(_DELAYED, who)
     if cycle == 1 and placing.any_off_plan(cycles[:1], doses, every):
         notes.add(placing.OFF_PLAN, who)
     by_hour = defaultdict(list)
@@ -35,7 +39,8 @@ def profile_of(
         if placing.is_off_plan(sample, doses, cycle, every):
             notes.add(placing.OFF_PLAN, who)
         actual = (sample.at - dose.at) / HOUR
-        hours = actual if settings.times == "actual" else placing.planned_after(dose, sample, every)
+        is_actual = settings.times == "actual" or placing.waited_for_next_dose(sample, doses, cycle, every)
+        hours = actual if is_actual else placing.planned_after(dose, sample, every)
         if hours is None:
             notes.add(placing.UNPLANNED, who)
         else:

@@ -1,13 +1,14 @@
 """The exposure that a model predicts for each participant, in a span that begins with their last dose."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trialwatch.stats.population.data import Floats, Participant, Population, Sample
+from trialwatch.stats.population.data import Dose, Floats, Participant, Population, Sample
 from trialwatch.stats.population.result import Fit
 from trialwatch.stats.population.structural import StructuralModel
 
@@ -21,9 +22,15 @@ class Predicted(NamedTuple):
 
 
 def predicted_exposure(
-    model: StructuralModel, dosed: Population, parameters: Mapping[str, ArrayLike], span: float
+    model: StructuralModel,
+    dosed: Population,
+    parameters: Mapping[str, ArrayLike],
+    span: float,
+    starts: Sequence[float] = (),
 ) -> Predicted:
-    grid = Population(tuple(_sampled_closely(it, span) for it in dosed.participants))
+    """`starts` say when each participant's last dose began, as it may have been given in several parts."""
+    begun = zip(dosed.participants, starts or [it.doses[-1].time for it in dosed.participants], strict=True)
+    grid = Population(tuple(_sampled_closely(it, start, span) for it, start in begun))
     levels = model.predict(grid, parameters)
     return Predicted(np.asarray(np.trapezoid(levels, grid.times)), levels.max(axis=1), levels[:, -1])
 
@@ -44,9 +51,16 @@ def own_parameters(fit: Fit, row: int | None, covariates: Mapping[str, float | s
     return found
 
 
-def _sampled_closely(participant: Participant, span: float) -> Participant:
-    """Closest just after the input changes, where the concentration changes fastest."""
-    last, steps = participant.doses[-1], np.linspace(0, 1, _POINTS) ** 3
-    infused = min(last.duration, span)
-    times = last.time + np.concatenate([infused * steps, infused + (span - infused) * steps])
-    return replace(participant, events=(*participant.doses, *(Sample(time, 0.0) for time in times.tolist())))
+def _sampled_closely(participant: Participant, start: float, span: float) -> Participant:
+    """Closest just after the input changes, where the concentration changes fastest. Everyone has as many samples."""
+    changes = (at for it in participant.doses if it.time >= start for at in (it.time, it.time + it.duration))
+    edges = [*sorted(min(at, start + span) for at in changes), start + span]
+    counts = map(len, np.array_split(np.arange(2 * _POINTS), len(edges) - 1))
+    times = np.concatenate(
+        [
+            np.minimum(one + (other - one) * np.linspace(0, 1, count) ** 3, other)
+            for (one, other), count in zip(pairwise(edges), counts, strict=True)
+        ]
+    )
+    events: list[Dose | Sample] = [*participant.doses, *(Sample(time, 0.0) for time in times.tolist())]
+    return replace(participant, events=tuple(sorted(events, key=lambda it: it.time)))
