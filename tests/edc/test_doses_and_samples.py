@@ -16,16 +16,16 @@ def escalation(**sources):
     return load_protocol(trial | {"endpoints": {"dlt": {"type": "binary", "window": "21d"}}, "sources": sources})
 
 
-@pytest.mark.parametrize("complete", [False, True])
-@pytest.mark.parametrize("sources", [{"dm": {}, "ex": DOSING}])
-def test_a_column_of_amounts_named_dose_enrols_nobody(sources, complete):
+@pytest.mark.parametrize(("complete", "order"), [(False, 1), (True, 1), (True, -1)])
+@pytest.mark.parametrize("sources", [{"ex": DOSING}, {"ex": DOSING | {"dose": "Dose"}}, {"dm": {}, "ex": DOSING}])
+def test_a_column_of_amounts_named_dose_enrols_nobody(sources, complete, order):
     protocol = escalation(**sources)
     # An amount of 1 could pass for a level.
     files = (
         b"participant,enrolled_at,Dose\nA,2025-01-06,30 mg\n",
         b"participant,Date,Dose\nA,2025-01-06,30\nA,2025-01-27,1\n",
     )
-    events = merge([read_extract(it, protocol, complete=complete) for it in files], protocol)
+    events = merge([read_extract(it, protocol, complete=complete) for it in files[::order]], protocol)
     assert [it.dose for it in events if it.type == "enrolment"] == [2]
     assert [it.amount for it in events if it.type == "dosing"] == [30, 1]
 

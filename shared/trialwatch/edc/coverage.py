@@ -101,7 +101,7 @@ def _is_found(column: Field, extract: Extract) -> bool:
 def _scopes_of(columns: set[str], extract: Extract, layout: Layout) -> list[Scope]:
     """A complete listing says nothing of who is enrolled, and a complete table of participants nothing of a listing."""
     listed = [OWN_FORM + it.kind for it in layout.listings if it.known_by in columns]
-    listed += [it.form for it in layout.series if it.known_by.name in columns]
+    listed += [it.form for it in layout.series if layout.lists(it, columns)]
     if layout.enrols(columns):
         if len(listed) == len(layout.listings) + len(layout.series):
             return [EVERYTHING]

@@ -147,7 +147,7 @@ class TableReader:
 
     @property
     def has_series(self) -> bool:
-        return any(it.known_by.name in self._columns for it in self._layout.series)
+        return any(self._layout.lists(it, self._columns) for it in self._layout.series)
 
     @property
     def _lists_something(self) -> bool:
@@ -217,7 +217,9 @@ class TableReader:
         refuse_if_any(misspelt)
         if not present:
             raise no_assignment(layout, self.unused, line)
-        refuse_lacking(sorted({it for name in self._columns for it in layout.companions[name]} - present), line)
+        alone = {it.known_by.name for it in layout.series if layout.is_only_assigned(it, present)}
+        needed = {it for name in self._columns.keys() - alone for it in layout.companions[name]}
+        refuse_lacking(sorted(needed - present), line)
         has_dates = any(field.name in present for field in layout.dates)
         has_start = any(it and it.name in present for it in (layout.enrolled_at, layout.started))
         if layout.enrols(present) and has_dates and not has_start:

@@ -120,6 +120,19 @@ class Layout(Readers):
         amounts = self.amounts_given(columns)
         return any(field.name in columns and field.name not in amounts for field in self.enrolling)
 
+    def lists(self, series: Series, columns: Container[str | None]) -> bool:
+        """Whether a table with these columns has the series."""
+        return series.known_by.name in columns and not self.is_only_assigned(series, columns)
+
+    def is_only_assigned(self, series: Series, columns: Container[str | None]) -> bool:
+        """In a table of participants with no date of dosing, `Dose` is the level assigned, and not an amount given."""
+        return (
+            self.enrolled_at.name in columns
+            and self.source.format == "table"
+            and series.fields["occurred_at"].name not in columns
+            and any(it.name == series.known_by.name for it in self.enrolling)
+        )
+
     def amounts_given(self, columns: Container[str | None]) -> set[str]:
         """In a table of doses with no date of enrolment, `Dose` is the amount given, and not the level assigned."""
         if self.enrolled_at.name in columns:

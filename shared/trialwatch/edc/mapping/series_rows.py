@@ -18,7 +18,7 @@ def set_series_apart(rows: list[Row], layout: Layout, faults: list[Fault]) -> li
     apart, emptied = dict[Place, Row](), set[int]()
     clashes: dict[int, Fault] = {}
     for series in layout.series if loose else ():
-        own = [row for row in loose if series.known_by.name in row.cells]
+        own = [row for row in loose if layout.lists(series, row.cells)]
         emptied.update(map(id, own))
         # A row whose value has been cleared is kept, so that it takes the place of the one that had it.
         for row, key in _named(keyed := _keyed_by_visit(series, own, layout), own, layout):
@@ -43,7 +43,8 @@ def _clash(row: Row, first: Row, columns: Sequence[str]) -> Fault:
 
 def keyed_rows(series: Series, rows: list[Row], layout: Layout) -> Iterator[tuple[Row, str]]:
     """Of rows that are not set apart, those that the series reads."""
-    own = [row for row in series.known_by.rows_in(rows) if not series.choice or series.choice.takes(row, rows)]
+    own = [row for row in series.known_by.rows_in(rows) if not layout.is_only_assigned(series, row.cells)]
+    own = [row for row in own if not series.choice or series.choice.takes(row, rows)]
     if series.id or layout.source.format == "sdtm":
         return _named(series, own, layout)
     what = [series.fixed.get("analyte", ""), series.known_by.name.casefold()]
