@@ -30,7 +30,8 @@ class Doubt(StrEnum):
     TREATMENT_ONLY = "A timed `treatment` event that the `dosing` events lack is taken as a dose."
     OTHER_UNIT = (
         "An amount cannot be converted to `dosing.unit`. That of `dosing.amounts` stands in if the participant's "
-        "amounts never change, and otherwise it is not known."
+        "amounts never change, and otherwise it is not known. To convert between mg and mg/kg, give `unit: mg` and "
+        "`per: weight` in `dosing`, and a baseline weight for each participant."
     )
     NOT_AS_PLANNED = "The first amount recorded is not that of the dose or arm, and is used as recorded; check it."
     NO_INTERVAL = "Only the first dose of a course is counted; give `dosing.every` for the others."
