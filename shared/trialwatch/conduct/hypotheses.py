@@ -1,6 +1,6 @@
 """Passes alpha between the rules in the protocol's `hypotheses`, and takes it back when a rejection is overturned."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache
 from operator import itemgetter, methodcaller
 from typing import Any
@@ -9,13 +9,15 @@ from pydantic import BaseModel, Field
 
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.looks.sharing import SharingDriver
-from trialwatch.conduct.drivers.looks.sharing_words import passes_to
+from trialwatch.conduct.drivers.looks.sharing_words import chance_lost, cost_of_dropping, passes_to
 from trialwatch.conduct.drivers.time_to_event.driver import TimeToEventDriver
 from trialwatch.conduct.outputs import Notice
 from trialwatch.protocol.hypotheses import Hypotheses
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.roles import Role
+from trialwatch.protocol.text import some_of
+from trialwatch.rules.look_settings import REJECTING
 
 PASSED = "With the alpha passed to it"
 
@@ -86,18 +88,48 @@ class HypothesisStatus(BaseModel):
     share: float = Field(description="Of the family's alpha, what it holds now, or held when it was rejected.")
     alpha: float
     rejected_at: int | None = Field(description="The first analysis that rejects it.")
+    rejected_for: list[str] = Field(default=[], description="Of several arms, those whose own hypothesis is rejected.")
     sentence: str
 
 
-def hypothesis_status(rule: AnyDriver) -> HypothesisStatus | None:
+def hypothesis_status(rule: AnyDriver, visible: Collection[str]) -> HypothesisStatus | None:
+    """`visible` are the rules whose results the reader may see."""
     if not isinstance(rule, SharingDriver) or (family := rule.family) is None or (share := rule.alpha_share) is None:
         return None
-    look, onward = rule.rejected_at, passes_to(family, rule.name, rule.trial.protocol.names.in_sentence)
+    protocol, look, verdicts = rule.trial.protocol, rule.rejected_at, rule.arm_verdicts
+    names, level = protocol.names.in_sentence, family.level(share)
+    shown = [arm for arm, verdict in verdicts.items() if verdict in REJECTING]
+    rest = [arm for arm in verdicts if arm not in shown]
     if look:
-        said = f"Its hypothesis is rejected, at analysis {look}, with {family.level(share)}. It passes {onward}."
+        said = f"Its hypothesis is rejected, at analysis {look}, with {level}."
+    elif shown and rest:
+        won, others = (some_of([names.arm(arm) for arm in arms]) for arms in (shown, rest))
+        said = f"Its hypothesis is rejected for {won}, and not for {others}, with {level}."
     else:
-        said = f"Its hypothesis is not rejected, and holds {family.level(share)}. Once rejected, it passes {onward}."
-    return HypothesisStatus(share=share, alpha=family.alpha_at(share), rejected_at=look, sentence=said)
+        said = f"Its hypothesis is not rejected, and holds {level}."
+    return HypothesisStatus(
+        share=share,
+        alpha=family.alpha_at(share),
+        rejected_at=look,
+        rejected_for=shown,
+        sentence=f"{said} {_prospects(rule, family, visible)}",
+    )
+
+
+def _prospects(rule: SharingDriver[Any], family: Hypotheses, visible: Collection[str]) -> str:
+    protocol = rule.trial.protocol
+    onward = passes_to(family, rule.name, protocol.names.in_sentence)
+    if rule.rejected_at:
+        return f"It passes {onward}."
+    others = (rule.trial.rules[name] for name in family.rules if name in visible and name != rule.name)
+    barred = [it.name for it in others if isinstance(it, SharingDriver) and it.cannot_reject]
+    if not family.share_of(rule.name, [name for name in family.rules if name not in barred]):
+        givers = some_of([f"rule {name}" for name in barred])
+        return f"It cannot now be tested, because no alpha can pass from {givers} any more."
+    if rule.cannot_reject and (lost := chance_lost(family, rule.name)):
+        whole = " for every arm" * (len(rule.arm_verdicts) > 1)
+        return f"It can no longer be rejected{whole}, which ends {lost}."
+    return f"Once rejected, it passes {onward}. {cost_of_dropping(protocol, rule.name) or ''}".strip()
 
 
 def check_amended_hypotheses(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]) -> Iterator[Problem]:

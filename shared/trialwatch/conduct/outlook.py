@@ -10,6 +10,7 @@ from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.next_cohort import dose_to_approve
 from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver
+from trialwatch.conduct.drivers.looks.sharing_words import chance_lost, cost_of_dropping
 from trialwatch.conduct.effect_wording import whom_in_words
 from trialwatch.conduct.enrolment import EnrolmentStatus, Hold, closures_named
 from trialwatch.conduct.holds.lifting import lifted_by
@@ -73,6 +74,20 @@ def loss_of_control(protocol: Protocol, action: Action | None) -> list[str]:
         f"The arm {action.arm} is a control. Once it is closed, nobody who is enrolled on another arm counts in a "
         "comparison with it, so those rules and analyses gain no new participants."
     ]
+
+
+def loss_of_alpha(protocol: Protocol, action: Action | None) -> list[str]:
+    """A warning, if the act can keep alpha from a later hypothesis. It goes by the protocol alone."""
+    if action is None or (family := protocol.hypotheses) is None:
+        return []
+    if action.action == "end_rule" and action.rule in family.rules and (lost := chance_lost(family, action.rule)):
+        return [f"Unless the hypothesis of rule {action.rule} is rejected already, this ends {lost}."]
+    if action.action != "close_arm" or action.arm is None:
+        return []
+    closing = set(protocol.cells_of(action.arm))
+    tested = ((name, arm) for name in family.rules for arm in getattr(protocol.rules[name], "treated_arms", ()))
+    concerned = (name for name, arm in tested if closing.issuperset(protocol.cells_of(arm)))
+    return [cost for name in concerned if (cost := cost_of_dropping(protocol, name))]
 
 
 def outlook(trial: Trial, action: Action | None, authority: Role, reader: Reader) -> str:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from trialwatch.conduct.between_looks import untested
 from trialwatch.conduct.blinding.arm_doubts import saying_who_is_left_out
 from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.data_warnings import data_warnings, warned
@@ -158,7 +159,7 @@ def _rule_status(trial: Trial, rule: AnyDriver, visible: Collection[str]) -> Rul
         if not error:  # otherwise its counts lack whoever it failed on
             if isinstance(rule, ScheduledDriver) and not rule.settings.retired:
                 waiting = rule.wait_for_outcomes
-            view = saying_who_is_left_out(rule, rule.qualified(rule.view()))
+            view = saying_who_is_left_out(rule, rule.qualified(untested(rule, rule.view())))
             view = rule.shown(view) if isinstance(rule, ResizingDriver) else view
     except Exception as failure:  # one broken rule must not hide the others
         error, in_force = error or failure_in_words(rule, failure), None
@@ -182,7 +183,7 @@ def _rule_status(trial: Trial, rule: AnyDriver, visible: Collection[str]) -> Rul
         holding=trial.state.enrolment.is_held_by(rule.name),
         closing=[it.arm or it.population or "" for it in closures if it.rule == rule.name],
         weights=trial.state.weights.get(rule.name),
-        hypothesis=hypothesis_status(rule),
+        hypothesis=hypothesis_status(rule, visible),
         retired=rule.settings.retired,
         ended=rule.name in trial.state.enrolment.ended_rules,
         error=error,

@@ -30,6 +30,14 @@ class RuleHistory:
     def latest(self) -> Decision | None:
         return self.decisions[-1] if self.decisions else None
 
+    @property
+    def alpha_share(self) -> float | None:
+        """Of a rule among the hypotheses: as it stands, or else at its last decision."""
+        if self.now:
+            return self.now.hypothesis.share if self.now.hypothesis else None
+        family, last = self.protocol.hypotheses, self.looks[-1].values if self.looks else {}
+        return float(last["alpha_held"]) / family.alpha if family and "alpha_held" in last else None
+
     def current(self, key: str) -> Any:
         """A value of the running view, or None."""
         return self.now.values.get(key) if self.now else None

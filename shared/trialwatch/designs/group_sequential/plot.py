@@ -33,7 +33,7 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     ]
     benefit: list[Point] = [(it.size, it.bound) for it in taken if it.bound is not None]
     futility: list[Point] = [(it.size, it.futility_bound) for it in taken if it.futility_bound is not None]
-    schedule = BoundSchedule(settings.with_share(_share(history)), taken)
+    schedule = BoundSchedule(settings.with_share(history.alpha_share), taken)
     latest = history.now or next(reversed(tests), None)
     ahead = [] if _finished(history, tests) else (latest and latest.values.get("ahead")) or _planned_ahead(schedule)
     benefit += [(x, z) for x, z, _, _ in ahead if z is not None and isfinite(z)]
@@ -75,14 +75,6 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     if decided_on := next((it.values["decided_on"] for it in tests if "decided_on" in it.values), None):
         tested += f" (interim) and {names.analysis(decided_on)} (final)"
     return Plot(f"{tested}: z against its stopping boundaries", description, draw, height=3.7)
-
-
-def _share(history: RuleHistory) -> float | None:
-    """Of a rule among the hypotheses: as it stands, or else at its last decision."""
-    if history.now:
-        return history.now.hypothesis.share if history.now.hypothesis else None
-    family, last = history.protocol.hypotheses, history.looks[-1].values if history.looks else {}
-    return float(last["alpha_held"]) / family.alpha if family and "alpha_held" in last else None
 
 
 def _planned_ahead(schedule: BoundSchedule) -> list[tuple[int, float, float, float]]:

@@ -125,7 +125,7 @@ TERMS = {
     "pooled_sd": Term("Standard deviation over both arms", "{:.3g}".format),
     "pooled_rate": Term("Rate over both arms", percent),
     "information": Term("Information fraction", percent),
-    "alpha_spent": Term("Cumulative alpha spent", p_value),
+    "alpha_spent": Term("Cumulative alpha spent", lambda it: p_value(it) if it else "0"),
     "cut_off": Term("Data cut-off"),
     "follow_up.completeness": Term("Completeness of follow-up, on the arm with less", lambda it: percent(round(it, 3))),
     "conditional_power.trend": Term("Conditional power under the current trend", _power),

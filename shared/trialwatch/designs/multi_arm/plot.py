@@ -29,7 +29,8 @@ def plot(settings: MultiArmSettings, history: RuleHistory) -> Plot:
         found = ((it, it.values.get("arms", {}).get(arm, {}).get(key)) for it in sources)
         return [(size(it), value) for it, value in found if value is not None]
 
-    schedule, looks = Schedule(settings, protocol.seen_by(settings)), list[SharedBounds]()
+    held = settings if history.alpha_share is None else settings.with_share(history.alpha_share)
+    schedule, looks = Schedule(held, protocol.seen_by(settings)), list[SharedBounds]()
     for decision in history.looks:
         look = schedule.look_at(looks, size(decision), short=bool(decision.final))
         looks.append(replace(look, bound=decision.values["bound"], futility_bound=decision.values["futility_bound"]))
@@ -69,5 +70,7 @@ def plot(settings: MultiArmSettings, history: RuleHistory) -> Plot:
     if benefit:
         bounds = ", ".join(f"{z:.2f} at {x:,.0f}" for x, z in benefit)
         description += f" By the {unit} counted, the stopping boundary for benefit is {bounds}."
+    elif history.alpha_share == 0:
+        description += " It holds no alpha, and so has no boundary for benefit."
     title = f"{protocol.names.endpoint(settings.endpoint)}: each arm's z against its stopping boundaries"
     return Plot(title, description, draw, height=3.7)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from trialwatch.conduct.data_warnings import warnings_on
 from trialwatch.conduct.drivers.looks.sharing_words import passes_to
+from trialwatch.conduct.hypotheses import HypothesisStatus
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
@@ -28,8 +29,10 @@ def rules(dossier: Dossier) -> Iterator[Block]:
         protocol, looks = dossier.protocol, [it for it in current_decisions(record.decisions) if it.look]
         yield Heading(protocol.names.rule(name))
         yield from _dose_in_force(record, protocol)
-        if looks and (found := finding(looks[-1], protocol)):
+        if looks and (found := _last_finding(looks[-1], protocol)):
             yield Text(f"{heading(at_occasion(looks[-1]))}: {_verdict(looks[-1])}. {found}", stressed=True)
+        if record.now and record.now.hypothesis:
+            yield Text(reworded(record.now.hypothesis.sentence, protocol))
         if record.now:
             yield Text(f"{_state(record.now, protocol)} {_running_view(record.now, record.decisions, protocol, name)}")
         if _is_worth_a_plot(dossier, name, record):
@@ -44,6 +47,12 @@ def rules(dossier: Dossier) -> Iterator[Block]:
             yield from _figures(looks[-1], dossier.protocol)
 
 
+def _last_finding(look: Decision, protocol: Protocol) -> str | None:
+    """A test comes before the current data even if it has no headline, as when it could not be evaluated."""
+    is_test = isinstance(protocol.rules[look.rule], EfficacySettings)
+    return finding(look, protocol) or (reason_of(look, protocol) if is_test else None)
+
+
 def _hypotheses(dossier: Dossier) -> Iterator[Table]:
     family, names = dossier.protocol.hypotheses, dossier.protocol.names
     held = {name: it.now.hypothesis for name, it in dossier.rules.items() if it.now and it.now.hypothesis}
@@ -53,7 +62,7 @@ def _hypotheses(dossier: Dossier) -> Iterator[Table]:
                 names.rule(name),
                 f"{family.alpha * family.share_of(name):.4g}",
                 f"{it.alpha:.4g}",
-                f"At analysis {it.rejected_at}" if it.rejected_at else "No",
+                _rejected(it, dossier.protocol),
                 capital(passes_to(family, name, names.in_sentence)),
             ]
             for name, it in held.items()
@@ -61,6 +70,13 @@ def _hypotheses(dossier: Dossier) -> Iterator[Table]:
         header = ["Hypothesis", "Alpha at the start", "Alpha now", "Rejected", "Once rejected, it passes"]
         note = "One that is rejected is shown with the alpha at which it was tested."
         yield Table(f"The hypotheses that share {family.level(1)}", header, rows, note, numeric=False)
+
+
+def _rejected(status: HypothesisStatus, protocol: Protocol) -> str:
+    if status.rejected_at:
+        return f"At analysis {status.rejected_at}"
+    arms = [protocol.names.in_sentence.arm(it) for it in status.rejected_for]
+    return f"Only for {some_of(arms)}" if arms else "No"
 
 
 def look(dossier: Dossier) -> Iterator[Block]:
@@ -94,10 +110,7 @@ def _is_worth_a_plot(dossier: Dossier, name: str, record: RuleRecord) -> bool:
 def _running_view(now: RuleStatus, decisions: Sequence[Decision], protocol: Protocol, rule: str) -> str:
     if decisions and decisions[-1].reason.endswith(now.reason):
         return "The current data give the same figures as its last decision."
-    said = reworded(now.reason, protocol, rule)
-    if isinstance(protocol.rules[rule], EfficacySettings) and now.next_look_at:  # whose boundary it quotes
-        return f"For information only, if the next analysis were of the current data: {said}"
-    return f"On the current data, for information only: {said}"
+    return f"On the current data, for information only: {reworded(now.reason, protocol, rule)}"
 
 
 def _figures(decision: Decision, protocol: Protocol) -> Iterator[Block]:

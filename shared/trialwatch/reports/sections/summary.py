@@ -138,7 +138,7 @@ def _result(dossier: Dossier, name: str, *, with_plot: bool) -> Iterator[Block]:
     protocol, record = dossier.protocol, dossier.rules[name]
     rule, now = protocol.names.rule(name), record.now
     if now and now.hypothesis:
-        yield Text(f"{rule}. {now.hypothesis.sentence}")
+        yield Text(f"{rule}. {reworded(now.hypothesis.sentence, protocol)}")
     if looks := [it for it in current_decisions(record.decisions) if it.look]:
         last = looks[-1]
         provisional = ", provisionally" * last.provisional

@@ -11,12 +11,13 @@ from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.looks.corrections import CorrectingDriver
 from trialwatch.conduct.drivers.looks.memory import M
 from trialwatch.conduct.drivers.looks.scheduled import overturns
-from trialwatch.conduct.drivers.looks.sharing_words import graph_tables, holding
+from trialwatch.conduct.drivers.looks.sharing_words import cost_of_dropping, graph_tables, holding
 from trialwatch.conduct.drivers.observations import as_saved
 from trialwatch.conduct.roster import Look as LookRecord
 from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.hypotheses import Hypotheses
-from trialwatch.rules.judgement import Judgement, Table
+from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement, Table
+from trialwatch.rules.look_settings import REJECTING
 from trialwatch.rules.looks import Look, LookDesign
 from trialwatch.rules.tables import ROWS_ON_A_PAGE
 
@@ -43,6 +44,24 @@ class SharingDriver(CorrectingDriver[M]):
     def rejected_at(self) -> int | None:
         """The first look that rejects its hypothesis, at the share that it holds."""
         return min(filter(self._counts, self.memory.rejecting), default=None)
+
+    @property
+    def arm_verdicts(self) -> dict[str, str]:
+        """At its last look that counts, if it gives each arm a verdict."""
+        last = max(filter(self._counts, self._past), default=None)
+        return dict(self.taken(last).values.get("verdicts", {})) if last else {}
+
+    @property
+    def cannot_reject(self) -> bool:
+        """Whatever is still to come, unless data are corrected or an arm is reopened."""
+        if (family := self.family) is None or self.rejected_at or self.awaiting_cut:
+            return False
+        closed, verdicts = self.closures_now().get("closed_arms", ()), self.arm_verdicts
+        if any(it == "harm" or (it == "futility" and arm in closed) for arm, it in verdicts.items()):
+            return True
+        is_over = bool(self.memory.final_look) or self.name in self.trial.enrolment.ended_rules
+        has_all_it_can = self.alpha_share == family.share_of(self.name, family.rules)
+        return has_all_it_can and (is_over or "dropped" in verdicts.values())
 
     @property
     def is_half_corrected(self) -> bool:
@@ -98,13 +117,18 @@ class SharingDriver(CorrectingDriver[M]):
             return judgement
         settled = self.design.rejects(judgement)
         reason = f"{judgement.reason} {holding(family, self.name, share, settled=settled)}"
+        failing = {*judgement.values.get("verdicts", {}).values()} - {"continue", NOT_EVALUABLE, *REJECTING}
+        if failing and (cost := cost_of_dropping(self.trial.protocol, self.name)):
+            reason = f"{reason} {cost}"
         return replace(judgement, reason=reason, values=judgement.values | {"alpha_held": family.alpha_at(share)})
 
     def tables(self, most_rows: int | None = ROWS_ON_A_PAGE) -> list[Table]:
         if (family := self.family) is None:
             return super().tables(most_rows)
         whole = super(SharingDriver, self._at_share(1.0)).tables(most_rows)
-        return [*graph_tables(family, self.name, self.trial.protocol.names, self._design_at), *whole]
+        graph, *rest = graph_tables(family, self.name, self.trial.protocol.names, self._design_at)
+        cost = cost_of_dropping(self.trial.protocol, self.name)
+        return [graph, *([Table(cost)] if cost else []), *rest, *whole]
 
     def _counts(self, look: int) -> bool:
         """A provisional look decides nothing, and nor does one that is only for the record."""

@@ -12,7 +12,7 @@ from trialwatch.conduct.drivers.doses.next_cohort import DoseChoice, choice_of, 
 from trialwatch.conduct.effect_wording import whom_in_words
 from trialwatch.conduct.enrolment import EnrolmentState, Hold
 from trialwatch.conduct.holds.lifting import lifted_by
-from trialwatch.conduct.outlook import Reader, loss_of_control, outlook, why_idle
+from trialwatch.conduct.outlook import Reader, loss_of_alpha, loss_of_control, outlook, why_idle
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.saved.dosing_holds import DosingHold
@@ -86,9 +86,9 @@ def warnings_on(trial: Trial, caller: Caller, action: Action | None, authority: 
         return [idle]
     if early := list(cut_short(trial, action, caller.visible_rules)):
         return early
-    return (
-        choice.cautions if (choice := dose_chosen(trial, caller, action)) else loss_of_control(trial.protocol, action)
-    )
+    if choice := dose_chosen(trial, caller, action):
+        return choice.cautions
+    return [*loss_of_control(trial.protocol, action), *loss_of_alpha(trial.protocol, action)]
 
 
 def still_held(action: Action | None, enrolment: EnrolmentState) -> list[str]:
