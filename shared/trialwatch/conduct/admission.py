@@ -19,15 +19,23 @@ from trialwatch.conduct.outputs import Finding, Notice, Output
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.randomiser import Randomiser
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.roster import Participant, Placement
+from trialwatch.conduct.roster import Lapsed, Participant, Placement
+from trialwatch.conduct.saved.treatment_key import plain_code
 from trialwatch.conduct.site_arms import SiteArms
 from trialwatch.protocol.actions import AllocationRequest
+from trialwatch.protocol.calendar import Moment, is_before
 from trialwatch.protocol.eligibility import unmet_conditions
 from trialwatch.protocol.events import Baseline, Enrolment
 
 _HAS_LEFT = "This participant has withdrawn, or was not taken on at screening."
 _DOSE_HELD = "Enrolment is paused at this dose."
 _ASK_AGAIN = "This allocation no longer stands; ask again."  # it must not say that an arm has closed
+_UNLESS_ENROLLED = (
+    "If {} is not yet enrolled, do not give the treatment allocated; ask again. "
+    "If they are already enrolled, their allocation stands: report the enrolment, and do not ask again."
+)
+_ALLOCATED_TWICE = "Was allocated again after being enrolled. The first allocation stands; do not use the second."
+_WHICH_CODE = "Was allocated again after being enrolled. Correct the enrolment to give the code that was used."
 _NO_LONGER_STOOD = "Enrolled on an allocation that had been withdrawn or cancelled."
 _NEVER_ALLOCATED = "Enrolled with no allocation; check the participant's id."
 _UNALLOCATED = (_NO_LONGER_STOOD, _NEVER_ALLOCATED)
@@ -110,9 +118,14 @@ class Admission:
 
     def admit(self, participant: Participant, enrolment: Enrolment) -> None:
         """Note how a new enrolment stands with the protocol, before any rule takes it in."""
-        allocation = participant.allocation and self.state.allocations.pop(participant.id, None)
+        latest, lapsed = participant.allocation, self._standing_at(enrolment, participant)
+        first = lapsed.allocation if lapsed else None
+        twice = bool(first and latest and (first.arm, first.code) != (latest.arm, latest.code))
+        in_doubt = twice and self.protocol.is_double_blind and not enrolment.code
+        reinstated = self._reinstate(participant, lapsed) if lapsed and not in_doubt else None
+        allocation = reinstated or (latest and self.state.allocations.pop(participant.id, None))
         participant.eligibility, objection = self.protocol.eligibility, None
-        participant.closed_populations = tuple(self.state.enrolment.closed_populations)
+        participant.closed_populations = () if reinstated else tuple(self.state.enrolment.closed_populations)
         if allocation:
             as_told = (allocation.arm, allocation.dose) == (enrolment.arm, enrolment.dose)
             participant.as_allocated = as_told or self.protocol.is_double_blind
@@ -129,11 +142,39 @@ class Admission:
         randomises = self.protocol.is_double_blind or self._randomiser is not None
         if randomises and not allocation and not objection and self.state.draws:
             participant.irregularity = _NO_LONGER_STOOD if participant.allocation else _NEVER_ALLOCATED
-        participant.seat.closed_at_enrolment = tuple(self.state.enrolment.closed_arms)
+        if twice:
+            participant.irregularity = _WHICH_CODE if in_doubt else _ALLOCATED_TWICE
+        closed = self.state.enrolment.closed_arms
+        if closed and not self.protocol.lacks("enrolled_in_time"):
+            closed = sorted({*closed} - self.state.census.closed_since(enrolment, self.protocol))
+        participant.seat.closed_at_enrolment = tuple(closed)
         if not participant.as_allocated:  # whoever was randomised here counts, even if their baseline is corrected
             parts = self.protocol.randomisations.items()
             participant.seat.kept_to = {name: it.population for name, it in parts if it.population}
         participant.halted_elsewhere = tuple(it for it in self.state.enrolment.halted_sites if it != enrolment.site)
+
+    def _standing_at(self, enrolment: Enrolment, participant: Participant) -> Lapsed | None:
+        """The allocation that stood on the enrolment's date, if it was withdrawn before the enrolment was reported."""
+        if not participant.lapsed or self.protocol.lacks("enrolled_in_time"):
+            return None
+        zone = self.protocol.zone
+        lapsed = next((it for it in participant.lapsed if is_before(enrolment, Moment(it.at), zone)), None)
+        if lapsed is None:
+            return None
+        stood = lapsed.allocation
+        if stood.code:  # by the code alone, or the answer would differ by arm
+            return lapsed if plain_code(enrolment.code) in ("", plain_code(stood.code)) else None
+        return lapsed if enrolment.arm == stood.arm else None
+
+    def _reinstate(self, participant: Participant, lapsed: Lapsed) -> Allocation:
+        stood, seat = lapsed.allocation, participant.seat
+        if (second := self.state.allocations.pop(participant.id, None)) and second.code != stood.code:
+            self.dispensary.set_aside(second)
+        participant.allocation = stood
+        seat.drawn_among, seat.closed_at_draw = lapsed.drawn_among, lapsed.closed_at_draw
+        if self.protocol.is_double_blind:
+            self.codes.allocate(participant, stood)
+        return stood
 
     def rebalance(self, participant: Participant, enrolment: Enrolment | None) -> None:
         """The balance uses the enrolment as corrected, and what it leaves out from the allocation request."""
@@ -206,8 +247,18 @@ class Admission:
                 continue
             self.release(name)
             message = f"Do not give {name} {f'dose {dose}' if dose else 'the treatment allocated'}. {lapse}"
+            if allocation.arm and not dose:
+                self._keep_lapsed(allocation)
+                if lapse == _ASK_AGAIN and not self.protocol.lacks("enrolled_in_time"):
+                    message = _UNLESS_ENROLLED.format(name)
             yield Finding("allocation_withdrawn", message, name, caused_by=cause)
             yield Notice("allocation_withdrawn", "urgent", ("site", "edc"), message, {}, name, allocation.site)
+
+    def _keep_lapsed(self, allocation: Allocation) -> None:
+        participant = self.trial.participant(allocation.participant)
+        seat, at = participant.seat, self.state.now.replace(microsecond=0)  # enrolments are seldom timed more finely
+        participant.lapsed += (Lapsed(allocation, at, seat.drawn_among, seat.closed_at_draw),)
+        self.trial.roster.put(participant, participant.due_at)
 
     def _in_doubt(self) -> list[Allocation]:
         """An arm once given stands until the terms of admission change. A dose depends on any outcome."""

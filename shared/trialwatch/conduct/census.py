@@ -112,6 +112,10 @@ class Census:
             unended[arm].end = now
         self.gaps += [Gap(arm, now) for arm in arms if arm not in unended]
 
+    def closed_since(self, enrolment: Enrolment, protocol: Protocol) -> set[str]:
+        """The arms that have been closed at some time, but were surely open on its date."""
+        return {it.arm for it in self.gaps} - {it.arm for it in self.gaps if it.covers(enrolment, protocol)}
+
     def forget_gap(self, arm: str) -> None:
         """The arm is open again, and nobody was drawn or enrolled while it was closed."""
         self.gaps = [gap for gap in self.gaps if gap.arm != arm or gap.end is not None]

@@ -45,6 +45,16 @@ class Placement:
     baseline: Baseline = field(default_factory=dict)
 
 
+@dataclass(frozen=True, slots=True)
+class Lapsed:
+    """An allocation of an arm that was withdrawn, kept in case an earlier enrolment is reported late."""
+
+    allocation: Allocation
+    at: datetime
+    drawn_among: int | None  # as in their seat at the time
+    closed_at_draw: tuple[str, ...]
+
+
 @with_config(hide_input_in_errors=True)  # errors reach the process log
 @dataclass(slots=True)
 class Participant:
@@ -66,6 +76,7 @@ class Participant:
     cleared: tuple[str, ...] = ()  # the derived endpoints that were a "no" at their last review
     met_at: dict[str, datetime] = field(default_factory=dict)  # and those that were a "yes"
     allocation: Allocation | None = None
+    lapsed: tuple[Lapsed, ...] = ()
     key: TreatmentKey | None = None
     placement: Placement | None = None
     seat: Seat = field(default_factory=Seat)

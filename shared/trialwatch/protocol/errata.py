@@ -29,6 +29,7 @@ Erratum = Literal[
     "ended_by_death",
     "late_reports",
     "whole_files",
+    "enrolled_in_time",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -55,4 +56,5 @@ ERRATA: dict[Erratum, str] = {
     "ended_by_death": "no follow-up is expected after a death",
     "late_reports": "late reports that would change a look's verdict raise an alert",
     "whole_files": "a test of efficacy is decided only once a file's corrections are all in",
+    "enrolled_in_time": "an enrolment dated before its allocation was withdrawn, or its arm closed, is no deviation",
 }
