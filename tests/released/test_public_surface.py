@@ -15,7 +15,7 @@ def now():
     return surface()
 
 
-@pytest.mark.parametrize("release", ["0.3.0", "0.4.0", "0.5.0", "0.6.0", "0.7.0"])
+@pytest.mark.parametrize("release", ["0.3.0", "0.4.0", "0.5.0", "0.6.0", "0.7.0", "0.8.0"])
 def test_nothing_that_was_released_has_gone_or_become_required(release, now):
     released = set(gzip.decompress((KEPT / f"{release}.txt.gz").read_bytes()).decode().splitlines())
     assert {"POST /v1/trials", "trialwatch verify > --recompute", "protocol > rules > * (boin) > target"} <= released
