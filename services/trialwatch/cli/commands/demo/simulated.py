@@ -43,7 +43,7 @@ class Simulation:
     def outcome(self, participant: str, endpoint: str, days: float, value: object, delay: float = 0) -> None:
         self.happens(participant, "outcome", days, delay, endpoint=endpoint, value=value)
 
-    def happens(self, participant: str, kind: str, days: float, delay: float = 0, **particulars: object) -> None:
+    def happens(self, participant: str, kind: str, days: float, delay: float = 0, /, **particulars: object) -> None:
         """It is reported `delay` days later."""
         self._events += 1
         at = (self.start + timedelta(days=self.day) + timedelta(days=days)).isoformat()
