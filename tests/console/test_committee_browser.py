@@ -37,6 +37,7 @@ class Phone:
 
     def reads(self, text):
         expect(self.page.locator("body")).to_contain_text(text)
+        self.page.wait_for_load_state()  # the text can be there before the style sheet that sets its width
         assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         if folder := os.environ.get("SCREENSHOTS"):
             self.page.screenshot(
